@@ -35,6 +35,7 @@ class Resnet18(KerasModel):
     }
     VALIDATION_WINDOWS = 128
     CALIBRATION_WINDOWS = 32
+    XLA = False
 
     batch: int = Field(8, ge=1)
     learning_rate: float = Field(1e-2, gt=0)
