@@ -21,11 +21,16 @@ def held(chunks: Callable[[], Iterable[Values]]) -> Iterator[Values]:
     for chunk in chunks():
         if has_nan(chunk):
             last = _first_values(chunks()) if last is None else last
-            values = np.hstack([last[:, None], chunk])
-            places = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
-            chunk = np.take_along_axis(values, np.maximum.accumulate(places, axis=1), 1)[:, 1:]
+            chunk = filled(chunk, last)
         last = chunk[:, -1].copy()
         yield chunk
+
+
+def filled(chunk: Values, last: Values) -> Values:
+    """[signals, samples] with each NaN replaced by the value before it; `last` comes before all."""
+    values = np.hstack([last[:, None], chunk])
+    places = np.where(np.isnan(values), 0, np.arange(values.shape[1]))
+    return np.take_along_axis(values, np.maximum.accumulate(places, axis=1), 1)[:, 1:]
 
 
 def checked(values: Values, columns: Sequence[int], start: int) -> Values:

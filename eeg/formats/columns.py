@@ -12,7 +12,7 @@ from ictal.eeg.channels import canonical, is_eeg
 from ictal.eeg.formats.layout import Layout
 
 _MUSE = ("TP9", "AF7", "AF8", "TP10")
-_CYTON_RAILS = (-187_500.0, 187_500.0)  # µV at the usual gain of 24
+CYTON_RAILS = (-187_500.0, 187_500.0)  # µV at the usual gain of 24
 _OPENBCI_RATES = {4: (200, 1600), 8: (250, 500, 1000), 16: (125, 250, 500, 1000)}
 # From BrainFlow's board descriptions. By the number of columns: the board, its EEG channels, which
 # follow a counter, and its rates. The last two columns are a timestamp and a marker.
@@ -118,7 +118,7 @@ def _openbci(layout: Layout) -> Columns | None:
         rate=_stated_rate(layout),
         time=stamps[0] if stamps else None,
         time_unit=1.0 if stamps and not layout.column(stamps[0]) else None,
-        rails=_CYTON_RAILS if len(names) > 4 else None,
+        rails=CYTON_RAILS if len(names) > 4 else None,
         rates=(250,) if is_from_card else _OPENBCI_RATES.get(len(names), ()),
         counter=0,
     )
@@ -160,7 +160,7 @@ def _brainflow(layout: Layout) -> Columns | None:
             "for another, give --map and --input-rate",
             stacklevel=2,
         )
-    rails = _CYTON_RAILS if board.startswith("Cyton") else None
+    rails = CYTON_RAILS if board.startswith("Cyton") else None
     # A Muse's packets are not numbered in the order of its rows.
     counter = None if board.startswith("Muse") else 15 if board == "Unicorn" else 0
     kind = f"BrainFlow ({board})"

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from ictal.base.errors import DeviceError, InputError
+from ictal.eeg.formats.columns import CYTON_RAILS
 from ictal.eeg.formats.counters import PacketCounter
 from ictal.eeg.live.source import INSTALL, WAIT, Arrival, Source
 from ictal.eeg.reading import open_recording
 from ictal.eeg.signals import Signal
 
 _BUFFER_SECONDS = 120
-_CYTON_RAILS = (-187_500.0, 187_500.0)  # µV at the gain that BrainFlow sets
 # BrainFlow names these boards' channels, but their leads go wherever the user puts them.
 _FREE_LEADS = ("cyton", "ganglion", "pieeg", "freeeeg", "neuropawn", "explore")
 _MAC = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}", re.I)
@@ -183,7 +183,7 @@ def _signals(board: str, rows: dict[str, Any], rate: float | None) -> tuple[Sign
     count, names = len(rows.get("eeg_channels", ())), rows.get("eeg_names", "").split(",")
     if len(names) != count or not all(names) or board.startswith(_FREE_LEADS):
         names = [f"EXG Channel {index}" for index in range(count)]
-    rails = _CYTON_RAILS if board.startswith("cyton") else None
+    rails = CYTON_RAILS if board.startswith("cyton") else None
     return tuple(
         Signal(name, index, rate or rows["sampling_rate"], "uV", rails, is_named_eeg=True)
         for index, name in enumerate(names)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ictal.eeg.events import runs
 from ictal.eeg.formats.edf import ODD_IS_LOST
 from ictal.eeg.formats.edf_times import FILLER
+from ictal.eeg.losses import filled
 from ictal.eeg.resampling import Values
 from ictal.eeg.signals import Signal
 from ictal.eeg.writing import ascii_text, record_samples
@@ -106,8 +107,7 @@ class Recorder:
         is_lost = np.isnan(values)
         if self._is_filtered:  # after which a rail could not be told
             is_lost |= abs(values) >= 0.999 * self._rails
-        rows = np.maximum.accumulate(np.where(is_lost, 0, np.arange(len(values))[:, None] + 1))
-        values = np.take_along_axis(np.vstack([self._last, values]), rows, axis=0)
+        values = filled(np.where(is_lost, np.nan, values).T, self._last).T
         self._last = values[-1]
         if self._is_filtered:
             from scipy.signal import lfilter

@@ -13,11 +13,10 @@ from ictal import native
 from ictal.base.errors import DeviceError
 from ictal.edge import protocol
 from ictal.edge.protocol import Info, Kind, Packet
-from ictal.export.c.fixed_point import MAX_LOGIT, Q16
+from ictal.export.c.fixed_point import MAX_LOGIT, Q16, Q30
 from ictal.host.link.port import Port
 from ictal.host.link.session import TIMEOUT, faulted, read_info
 
-_Q30 = 2**30
 _STOPPED = 5
 _TROUBLES = {  # ictal_ads1299_status
     1: "the ADS1299 cannot take this firmware's settings",
@@ -156,7 +155,7 @@ def read_about(packet: Packet, port: str) -> About:
     channels = tuple(info.channel_names.split(","))
     if not info.channel_names or len(channels) != info.channel_count:  # they did not fit
         channels = tuple(str(number + 1) for number in range(info.channel_count))
-    return About(model, channels, info.rate, window, hop, lag, threshold / _Q30, info)
+    return About(model, channels, info.rate, window, hop, lag, threshold / Q30, info)
 
 
 def _read_sensed(packet: Packet, about: About, port: str) -> Sensed:
@@ -170,7 +169,7 @@ def _read_sensed(packet: Packet, about: About, port: str) -> Sensed:
         window=window,
         time=(about.window + window * about.hop) / about.rate,
         logit=logit / Q16,
-        probability=probability / _Q30,
+        probability=probability / Q30,
         alarm=bool(alarm),
         no_signal=quality is not None and logit / Q16 <= -MAX_LOGIT,
         quality=quality,
