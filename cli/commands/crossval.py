@@ -1,6 +1,7 @@
 """ictal crossval"""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -69,9 +70,17 @@ def crossval(
     more = [path for path in data if model and _is_a_name(path)]
     more = more[1:] if len(more) == len(data) else more
     models = [name for item in model or [] for name in common.comma_list(item) or []]
+    data = [path for path in data if path not in more]
+    if background and len(data) > 1:
+        warnings.warn(
+            f"only {', '.join(map(str, background))} is background, and "
+            f"{', '.join(map(str, data))} are trained on and scored; "
+            "--background takes one path, so repeat it for more",
+            stacklevel=1,
+        )
     with common.progress_bars() as progress:
         result = api.crossval(
-            [path for path in data if path not in more],
+            data,
             models=models + [str(path) for path in more],
             channel_sets=[common.comma_list(names) or [] for names in channels or []],
             protocol=protocol,

@@ -145,6 +145,12 @@ def test_models_are_compared_at_one_rate_on_background_that_none_was_trained_on(
     assert at_rate.seizures >= at_rate.seizures_found > found(noisy).seizures_found
 
 
+def test_a_second_path_after_background_is_said_to_be_data(tmp_path, command):
+    one, two, three = (tmp_path / name for name in ("one", "two", "three"))
+    done = command("crossval", one, "--background", two, three, exit_code=2)
+    assert "--background takes one path" in " ".join(done.stderr.split())
+
+
 def test_a_detector_that_found_nothing_gets_no_star(data, monkeypatch):
     def deaf(fold, *more, **options):
         return [one.at(1 - 1e-10) for one in scored(fold, *more, **options)]
