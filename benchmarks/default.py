@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ from ictal.training.traces import trace
 CLIPS = ("chbmit", "siena", "rest", "icu")
 # The unit of the first is a guess, and the second is 10 s clips that were picked to be hard.
 ONLY_TRAINED_ON = ("adhd", "icu")
-OPTIONS = {"background": 10}
+OPTIONS = {"background": 10, "epochs": 16}
 FOLDS = 6
 AIM = 3.0  # false alarms a day where the threshold is chosen; other people will have more
 OTHER_THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.7)
@@ -52,6 +53,7 @@ HARMLESS = (
     artefacts.eyes,
     artefacts.chewing,
     artefacts.walking,
+    artefacts.jolts,
     artefacts.alpha,
     artefacts.theta,
 )
@@ -74,15 +76,9 @@ class Altered(Recording):
     """Of a chunk and its rate."""
 
     def chunks(
-        self,
-        stretch: Stretch,
-        channels: Sequence[str],
-        rate: float,
-        seconds: float = 60,
-        *,
-        lost_as_nan: bool = False,
+        self, stretch: Stretch, channels: Sequence[str], rate: float, *more: Any, **named: Any
     ) -> Iterator[Values]:
-        chunks = super().chunks(stretch, channels, rate, seconds, lost_as_nan=lost_as_nan)
+        chunks = super().chunks(stretch, channels, rate, *more, **named)
         return (self.change(chunk, rate) for chunk in chunks)
 
 
@@ -301,13 +297,13 @@ def faults(folds: Sequence[Fold]) -> None:
     healthy = [replace(fold, held_out=first_minutes(fold.held_out)) for fold in folds]
     ill = [replace(fold, held_out=[r for r in fold.held_out if r.seizures]) for fold in folds]
     people = sum(len(fold.held_out) for fold in healthy)
-    print(f"fault: of {people} people, those with an alarm on all channels and on four; seizures")
+    print(f"fault: of {people} people, those with an alarm on all channels and on four; found")
     clean = (at_thresholds(folds, score(healthy, channels)) for channels in MONTAGES.values())
     print(f"  none: {[*map(with_alarm, clean)]}")
     for fault in FAULTS:
         alarmed = [with_alarm(under_fault(healthy, fault, own)) for own in MONTAGES.values()]
-        found = measure(under_fault(ill, fault, TEMPORAL)).ovlp.hits
-        print(f"  {fault}: {alarmed}; {found:g} found on four", flush=True)
+        found = [measure(under_fault(ill, fault, own)).ovlp.hits for own in MONTAGES.values()]
+        print(f"  {fault}: {alarmed}; {found}", flush=True)
 
 
 def first_minutes(recordings: Sequence[Recording]) -> list[Recording]:

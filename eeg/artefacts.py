@@ -129,6 +129,15 @@ def mains(draw: Draw) -> Waves:
     )
 
 
+def jolts(draw: Draw) -> Waves:
+    """A second or two of noise from every lead, as when a headset is knocked or put straight."""
+    spectrum = np.hypot(draw.hertz, draw.between(1, 8)) ** -(draw.between(1, 3) - 1)
+    bursts = draw.shaped(
+        draw.moments(draw.between(0.2, 0.8)), draw.bump(1.5, draw.between(0.15, 1))
+    )
+    return draw.between(100, 2500) * draw.noise(spectrum) * np.minimum(bursts, 1)
+
+
 def eyes(draw: Draw) -> Waves:
     """Blinks, alone or in runs, and glances."""
     runs = draw.beats(draw.between(0.7, 3.5), draw.between(0.1, 0.5))
@@ -176,7 +185,7 @@ def heart(draw: Draw) -> Waves:
 def alpha(draw: Draw) -> Waves:
     """Alpha, or the arches of mu."""
     waves = draw.band(draw.between(8, 12.5), draw.between(0.15, 0.9))
-    return draw.between(10, 70) * (waves + draw.between(0.01, 0.2) * waves**2)
+    return draw.between(15, 130) * (waves + draw.between(0.01, 0.2) * waves**2)
 
 
 def theta(draw: Draw) -> Waves:
@@ -225,4 +234,4 @@ def _spindles(draw: Draw, size: Waves) -> Waves:
 
 Kind = Callable[[Draw], Waves]
 OF_ELECTRODES: tuple[Kind, ...] = (pops, glitches, sweat, loose, mains)
-OF_SLEEP: tuple[Kind, ...] = (light_sleep, deep_sleep)
+WIDESPREAD: tuple[Kind, ...] = (jolts, alpha, light_sleep, deep_sleep)

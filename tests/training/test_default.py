@@ -55,6 +55,13 @@ def test_no_fault_of_an_electrode_raises_an_alarm(fault):
     assert not api.detect("default", with_fault(quiet, fault, TEMPORAL)).events
 
 
+@pytest.mark.parametrize("fault", ["pops", "loose", "lead-off-50"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_one_bad_electrode_does_not_hide_a_seizure(fault):
+    found = api.detect("default", with_fault(synthetic(70, [(30, 30)]), fault, BIPOLAR))
+    assert [25 <= event.onset <= 50 for event in found.events] == [True]
+
+
 @pytest.mark.parametrize(
     "kind",
     [
@@ -62,6 +69,7 @@ def test_no_fault_of_an_electrode_raises_an_alarm(fault):
         artefacts.deep_sleep,
         artefacts.eyes,
         artefacts.chewing,
+        artefacts.jolts,
         artefacts.alpha,
     ],
 )
@@ -103,7 +111,7 @@ from ictal.eeg.synthetic import synthetic
 print(api.detect("default", synthetic(20), channels=["F7-T7", "F8-T8"]).decisions)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout == "17\n", done.stderr
+    assert done.stdout == "15\n", done.stderr
 
 
 @pytest.mark.slow
@@ -123,3 +131,18 @@ def test_fine_tuning_learns_what_the_default_does_not_know(tmp_path):
     assert after.channels == TEMPORAL
     assert api.evaluate("default", wearer(2)).auc_roc < 0.2 < 0.8 < after.auc_roc
     assert after.auc_roc == pytest.approx(after.auc_roc_float, abs=0.01)
+
+
+@pytest.mark.slow
+def test_fine_tuning_goes_half_way_back_to_the_default(tmp_path, keras):
+    def weights(folder):
+        network = keras.saving.load_model(folder / "model.keras", compile=False)
+        return np.concatenate([array.ravel() for array in network.get_weights()])
+
+    wearer = [synthetic(80, [(40, 30)], seed=seed, channels=TEMPORAL) for seed in (0, 1)]
+    api.train(wearer, tmp_path / "half", start="default", epochs=1)
+    api.train(wearer, tmp_path / "all", start="default", epochs=1, options={"tuning_kept": 0})
+    start = weights(DEFAULT_FOLDER)
+    half, whole = (weights(tmp_path / name) - start for name in ("half", "all"))
+    assert np.abs(whole).max() > 0.01
+    assert half == pytest.approx(whole / 2, abs=1e-4)

@@ -15,18 +15,19 @@ SHARES: dict[artefacts.Kind, float] = {
     artefacts.sweat: 1,
     artefacts.loose: 2.5,
     artefacts.mains: 2,
-    artefacts.eyes: 2,
+    artefacts.jolts: 2.5,
+    artefacts.eyes: 2.5,
     artefacts.muscle: 1,
     artefacts.chewing: 1.5,
-    artefacts.walking: 1.5,
+    artefacts.walking: 2.5,
     artefacts.heart: 0.7,
-    artefacts.alpha: 2,
-    artefacts.theta: 1,
+    artefacts.alpha: 3.5,
+    artefacts.theta: 2,
     artefacts.beta: 0.5,
     artefacts.light_sleep: 2.5,
     artefacts.deep_sleep: 3.5,
 }
-CLIP_HOPS = 8  # the filters settle in the first
+SPARE_HOPS = 4  # by which a clip is longer than a window; the filters settle in the first
 FLOOR = 3.0  # µV of white noise, so that the front end does not take a quiet clip for flat
 LOCAL_SHARE = 0.6  # of the electrodes' faults reach only the channels of an electrode or two
 LOCAL_CHANNELS = (1, 2, 2, 2, 3, 4, 4)
@@ -40,10 +41,10 @@ class ArtefactBank:
     def __init__(self, description: Description, clips: int, random: np.random.Generator) -> None:
         names = tuple(map(str, range(artefacts.VERSIONS)))
         front_end = FrontEnd(description.replace(channels=names), scaled=False)
-        filtered, kinds = [], []
+        filtered, kinds, frames = [], [], description.window + SPARE_HOPS * description.hop
         for kind, share in SHARES.items():
             count = round(clips * share / sum(SHARES.values()))
-            draw = artefacts.Draw(random, count, CLIP_HOPS * description.hop, description.rate)
+            draw = artefacts.Draw(random, count, frames, description.rate)
             floor = FLOOR * random.standard_normal((draw.frames, len(names)))
             for clip in kind(draw):
                 front_end.reset()
@@ -51,7 +52,7 @@ class ArtefactBank:
             kinds += [kind] * count
         self._windows = sliding_window_view(np.array(filtered), description.window_rows, axis=-1)
         self._of_electrodes = np.array([kind in artefacts.OF_ELECTRODES for kind in kinds])
-        self._of_sleep = np.array([kind in artefacts.OF_SLEEP for kind in kinds])
+        self._widespread = np.array([kind in artefacts.WIDESPREAD for kind in kinds])
 
     def draw(self, count: int, channels: int, random: np.random.Generator) -> Floats:
         """Filtered µV, as (window, channel, row). Neighbouring channels share an electrode."""
@@ -61,7 +62,7 @@ class ArtefactBank:
         mixing[..., 0] += 2
         mixing /= 0.8 * np.abs(mixing).sum(axis=-1, keepdims=True)
 
-        focus = random.uniform(0.1, np.where(self._of_sleep[clips], 1, MOST_FOCAL))
+        focus = random.uniform(0.1, np.where(self._widespread[clips], 1, MOST_FOCAL))
         spread = random.random((count, channels)) ** focus[:, None]
         places = (np.arange(channels) + random.integers(channels, size=(count, 1))) % channels
         touched = places < random.choice(LOCAL_CHANNELS, (count, 1))

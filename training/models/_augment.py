@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
 
 from ictal.edge.detector import Description, Samples
 from ictal.eeg.artefacts import Draw
@@ -30,6 +31,8 @@ SLOW_SPEEDS = np.array([9, 10, 11, 12, 13]) / 16
 SLOWED_SHARE = 0.15
 RESIZED_SHARE = 0.5
 PATIENT_SIZES = 0.15, 1.2
+ALPHA_SHARE = 0.24  # of the resized get stronger alpha, as the few who raise most false alarms have
+STAND_IN_SHARE = 0.6  # of the background is varied as a stranger's would be, where there are none
 MIXED_SHARE = 0.5  # of all windows lie on someone else's background
 
 NOISE_SHARE = 0.05  # of background windows become noise, so that size alone is not a seizure
@@ -55,6 +58,7 @@ class Augmenter:
         self._limit = description.front_end.limit / self._unit
         self._windows, self._channels, self._bank, self._random = windows, channels, bank, random
         self._strangers = of_strangers(windows)
+        self._has_strangers = bool(self._strangers.any())
         self._background = np.flatnonzero(~windows.labels)
 
     def plain(self, indices: Indices) -> Floats:
@@ -65,10 +69,14 @@ class Augmenter:
         """Companded windows, and in which of their channels a seizure has been hidden."""
         random, count = self._random, len(indices)
         seizure, stranger = self._windows.labels[indices], self._strangers[indices]
+        if not self._has_strangers:
+            stranger = ~seizure & self._some(count, STAND_IN_SHARE)
         slowed = stranger & self._some(count, SLOWED_SHARE)
         speeds = np.where(slowed, random.choice(SLOW_SPEEDS, count), random.choice(SPEEDS, count))
         signals = self._read(indices, speeds)
-        self._resize(signals, stranger & self._some(count, RESIZED_SHARE))
+        resized = stranger & self._some(count, RESIZED_SHARE)
+        self._resize(signals, resized)
+        self._strengthen_alpha(signals, resized & self._some(count, ALPHA_SHARE))
         signals *= self._gains((count, 1, 1), WINDOW_GAIN)
         self._lay_on_background(signals, self._some(count, MIXED_SHARE))
         noise = ~seizure & self._some(count, NOISE_SHARE)
@@ -110,6 +118,12 @@ class Augmenter:
         gains = np.clip(wanted / np.median(_sizes(signals[chosen]), axis=1), 0.4, 4)
         signals[chosen] *= gains[:, None, None]
 
+    def _strengthen_alpha(self, signals: Floats, chosen: Flags) -> None:
+        draw = self._draw(chosen)
+        band = np.exp(-(((draw.hertz - draw.between(7.5, 12.5)) / draw.between(1, 3)) ** 2) / 2)
+        gains = (1 + draw.between(0.8, 3.2) * band).astype(np.float32)
+        signals[chosen] = fft.irfft(fft.rfft(signals[chosen]) * gains, draw.frames)
+
     def _lay_on_background(self, signals: Floats, chosen: Flags) -> None:
         count = int(chosen.sum())
         others = self._read(self._random.choice(self._background, count), np.ones(count))
@@ -117,7 +131,7 @@ class Augmenter:
         signals[chosen] += others * (wanted / _sizes(others).mean(axis=1))[:, None, None]
 
     def _replace_by_noise(self, signals: Floats, chosen: Flags) -> None:
-        draw = Draw(self._random, int(chosen.sum()), self._windows.rows, self._windows.hop)
+        draw = self._draw(chosen)
         slope = self._random.uniform(0.3, 1.5, (draw.clips, 1, 1))
         spectrum = draw.hertz / np.hypot(draw.hertz, 2) / (1 + draw.hertz) ** slope
         signals[chosen] = draw.between(0.1, 2.5) * draw.noise(spectrum, self._channels)
@@ -146,6 +160,9 @@ class Augmenter:
         starts = self._random.integers(-rows // 2, rows, (silenced.sum(), 1))
         signals[silenced] *= np.arange(rows) < starts
         return silenced
+
+    def _draw(self, chosen: Flags) -> Draw:
+        return Draw(self._random, int(chosen.sum()), self._windows.rows, self._windows.hop)
 
     def _some(self, count: int, share: float) -> Flags:
         return self._random.random(count) < share

@@ -10,18 +10,17 @@ from pydantic import Field
 
 from ictal.base.errors import InputError
 from ictal.edge.detector import Decoder, Description, Filters, Hmm, Logit, Samples
-from ictal.training.keras_model import Batch, Epoch, KerasModel, KerasNetwork, load_network
-from ictal.training.model import Fitted, Job, Probe
+from ictal.training.keras_model import Batch, Epoch, KerasModel, KerasNetwork, load_network, shaped
+from ictal.training.model import Fitted, Job, Probe, as_logits, network_inputs
+from ictal.training.models import _channelwise_network
 from ictal.training.models._artefact_bank import ArtefactBank
 from ictal.training.models._augment import Augmenter
 from ictal.training.models._chances import chances, of_strangers
 from ictal.training.models._muon import muon
-from ictal.training.windows.store import Indices, Windows
+from ictal.training.windows.store import Floats, Indices, Windows
 
 HOP_ROWS = 64
-# Filters, kernel and stride. They fit a window exactly, so that none of its newest rows is dropped.
-CONVOLUTIONS = ((16, 16, 4), (16, 3, 2), (12, 4, 2), (12, 4, 2))
-FEATURES = 24  # of each channel in a window
+WINDOW_HOPS = 6
 EVIDENCE = 0.5  # windows overlap, so the HMM must not take each at its full weight
 DECODER = Hmm(onset_probability=0.02, offset_probability=0.15, merge_gap=10)
 
@@ -33,7 +32,9 @@ WINDOWS_A_CLIP = 50  # windows trained on, for each clip of artefacts that is ma
 LEAST_CLIPS = 300
 BATCHES_AT_ONCE = 8  # NumPy is slow on small arrays
 
-SEARCH_EPOCHS = 2  # how often the background is searched for windows that look like seizures
+MOST_UNLEARNT = 0.1  # of the AUC-ROC on a wearer's own windows, for keeping the earlier weights
+
+SEARCH_EPOCHS = 3  # how often the background is searched for windows that look like seizures
 SEARCH_STEP = 4  # one window is scored, and stands for so many
 SEARCH_EMPHASIS = 2.0  # how much more of the background is drawn by its score than evenly
 
@@ -55,6 +56,8 @@ class Channelwise(KerasModel):
     """When starting from another detector. A wearer's few clips cannot show a false-alarm rate."""
     tuning_share: float = Field(0.2, gt=0)
     """The share of the learning rate that is used when starting from another detector."""
+    tuning_kept: float = Field(0.5, ge=0, lt=1)
+    """How far the weights then go back to the start's, which know other people's background."""
 
     def describe(self, draft: Description, probe: Probe) -> Description:
         if draft.hop < HOP_ROWS:
@@ -65,7 +68,7 @@ class Channelwise(KerasModel):
             mains = tuple(hertz for hertz in (50, 60) if hertz < draft.rate / 2)
             filters = filters.replace(lowpass=30, lowpass_zeros=mains)
         front_end = Samples(limit=600, unit=25, compand=True)
-        return draft.replace(window=4 * draft.hop, filters=filters, front_end=front_end)
+        return draft.replace(window=WINDOW_HOPS * draft.hop, filters=filters, front_end=front_end)
 
     def given_decoder(self, earlier: Decoder | None) -> Decoder | None:
         if self.threshold is not None:
@@ -77,34 +80,10 @@ class Channelwise(KerasModel):
         return decoder if decoder.kind == self.decoder else None
 
     def build(self, description: Description) -> KerasNetwork:
-        import keras
-        from keras import layers
-
-        def convolution(filters: int, kernel: int = 1, stride: int = 1) -> Any:
-            return layers.Conv2D(
-                filters, (kernel, 1), (stride, 1), activation="relu", kernel_initializer="he_normal"
-            )
-
-        signal = values = keras.Input((description.window_rows, None, 1))
-        for sizes in CONVOLUTIONS:
-            values = convolution(*sizes)(values)
-        # Down to a row a hop first, as the device keeps a window of whatever streams last.
-        values = layers.AveragePooling2D((2, 1))(values)
-        values = convolution(FEATURES, values.shape[1])(values)
-        each_channel = keras.Model(signal, values, name="each_channel")
-
-        features = keras.Input((1, None, FEATURES))
-        pools = layers.GlobalAveragePooling2D(), layers.GlobalMaxPooling2D()
-        values = layers.Concatenate()([pool(features) for pool in pools])
-        logit = layers.Dense(1)(layers.Dense(16, "relu", kernel_initializer="he_normal")(values))
-        return _joined(
-            each_channel, keras.Model(features, logit, name="across_channels"), description
-        )
+        return _channelwise_network.build(description)
 
     def resume(self, job: Job) -> KerasNetwork:
-        stored = load_network(job)
-        halves = stored.get_layer("each_channel"), stored.get_layer("across_channels")
-        return _joined(*halves, job.description)
+        return _channelwise_network.rebuild(load_network(job), job.description)
 
     def fit(self, job: Job) -> Fitted:
         """The logit stays a likelihood ratio, as a prior in it would add up in the HMM."""
@@ -114,19 +93,33 @@ class Channelwise(KerasModel):
         return muon(learning_rate, weight_decay=0.05)
 
     def trainer(self, network: KerasNetwork, job: Job) -> KerasNetwork:
-        """From (channel, row), gives the logit of all the channels, then of each pair alone."""
-        import keras
-
-        window = keras.Input((2 * _pairs(job), job.description.window_rows, 1))
-        features = _sideways(network.get_layer("each_channel"))(window)
-        decide = network.get_layer("across_channels")
-        pairs = decide(keras.ops.reshape(features, (-1, 1, 2, FEATURES)))
-        logits = [decide(features), keras.ops.reshape(pairs, (-1, _pairs(job)))]
-        return keras.Model(window, keras.ops.concatenate(logits, axis=1)[..., None])
+        return _channelwise_network.trainer(network, _pairs(job))
 
     def train(self, network: KerasNetwork, job: Job) -> dict[str, list[float]]:
-        rate = self.learning_rate * (self.tuning_share if job.start else 1)
-        return KerasModel.train(self.model_copy(update={"learning_rate": rate}), network, job)
+        if not job.start:
+            return super().train(network, job)
+        earlier, rate = network.get_weights(), self.learning_rate * self.tuning_share
+        history = KerasModel.train(self.model_copy(update={"learning_rate": rate}), network, job)
+        self._go_back(network, earlier, job)
+        return history
+
+    def _go_back(self, network: KerasNetwork, earlier: list[Floats], job: Job) -> None:
+        """Towards the earlier weights, but less far if that would undo what was learnt."""
+        from sklearn.metrics import roc_auc_score
+
+        pairs = list(zip(earlier, network.get_weights(), strict=True))
+        windows = job.training.at_most(self.CALIBRATION_WINDOWS)
+        inputs = shaped(network_inputs(job.description, windows.read()), network)
+
+        def fit_at(share: float) -> float:
+            network.set_weights([new + share * (old - new) for old, new in pairs])
+            logits = as_logits(network(inputs).numpy())
+            return float(roc_auc_score(windows.labels, np.nan_to_num(logits)))
+
+        least = fit_at(0) - MOST_UNLEARNT
+        for share in (self.tuning_kept, self.tuning_kept / 2, 0):
+            if fit_at(share) >= least:
+                break
 
     def schedule(
         self, job: Job, trainer: KerasNetwork, random: np.random.Generator
@@ -154,8 +147,8 @@ def _batches(windows: Windows, augmenter: Augmenter, drawn: Indices) -> Iterator
         seen = ~hidden.reshape(len(indices), -1, 2).any(axis=-1)
         weights = np.column_stack([np.ones(len(indices)), PAIR_WEIGHT / seen.shape[1] * seen])
         targets = np.take(TARGETS, labels[indices, None]).repeat(weights.shape[1], axis=1)
-        parts = (part.astype(np.float32, copy=False) for part in (inputs, targets, weights))
-        yield from zip(*(np.split(part, BATCHES_AT_ONCE) for part in parts), strict=True)
+        arrays = (array.astype(np.float32, copy=False) for array in (inputs, targets, weights))
+        yield from zip(*(np.split(array, BATCHES_AT_ONCE) for array in arrays), strict=True)
 
 
 def _suspicion(
@@ -176,35 +169,3 @@ def _suspicion(
 
 def _pairs(job: Job) -> int:
     return min(TRAINING_PAIRS, (len(job.description.channels) + 1) // 2)
-
-
-def _joined(
-    each_channel: KerasNetwork, across_channels: KerasNetwork, description: Description
-) -> KerasNetwork:
-    import keras
-
-    window = keras.Input((description.window_rows, description.row_size, 1))
-    return keras.Model(window, across_channels(each_channel(window)))
-
-
-def _sideways(each_channel: KerasNetwork) -> Any:
-    """The same layers with time along the last spatial axis, where TensorFlow is twice as quick."""
-    import keras
-    from keras import ops
-
-    class Sideways(keras.Layer):  # type: ignore[misc]
-        def __init__(self) -> None:
-            super().__init__()
-            self.network = each_channel
-
-        def call(self, window: Any) -> Any:
-            values = ops.reshape(window, (-1, *window.shape[2:]))
-            for layer in self.network.layers[1:]:
-                if isinstance(layer, keras.layers.Conv2D):
-                    sums = ops.conv(values, layer.kernel[:, 0], layer.strides[0]) + layer.bias
-                    values = layer.activation(sums)
-                else:
-                    values = ops.average_pool(values, layer.pool_size[0], layer.strides[0])
-            return ops.reshape(values, (-1, 1, window.shape[1], FEATURES))
-
-    return Sideways()
