@@ -34,10 +34,7 @@ def main() -> None:
     for title, text in tables(rows).items():
         print(f"{title}\n\n{text}\n")
         page = re.sub(rf"(### {title}\n(?:(?!\|).*\n)*)(?:\|.*\n)+", rf"\g<1>{text}\n", page)
-    before, heading, older = page.partition("## Older measurements")
-    for row in rows:
-        older = re.sub(rf"^\| `{row.model}` .*\n", "", older, flags=re.MULTILINE)
-    PAGE.write_text(before + heading + older, encoding="utf-8")
+    PAGE.write_text(page, encoding="utf-8")
 
 
 def compare(clips: Path, background: Path, models: Sequence[str]) -> list[api.Candidate]:
