@@ -22,6 +22,7 @@ from ictal.training.model import (
     as_logits,
     network_inputs,
 )
+from ictal.training.quality import auc_roc
 from ictal.training.windows.store import Floats, Windows
 
 KerasNetwork = Any  # keras.Model, which has no type information
@@ -122,8 +123,6 @@ class KerasModel(Model):
 
     def train(self, network: KerasNetwork, job: Job) -> dict[str, list[float]]:
         """Fit the network in place, and return its learning curves."""
-        from sklearn.metrics import roc_auc_score
-
         random = np.random.default_rng(job.seed)
         trainer = self.trainer(network, job)
         optimiser = self.optimiser(self.learning_rate)
@@ -147,7 +146,7 @@ class KerasModel(Model):
                     inputs = network_inputs(job.description, validation.read(indices))
                     logits.append(as_logits(predict(shaped(inputs, network))))
                 scores = np.nan_to_num(np.concatenate(logits)[: len(validation)])
-                history["validation_auc_roc"].append(roc_auc_score(validation.labels, scores))
+                history["validation_auc_roc"].append(auc_roc(validation.labels, scores))
                 if history["validation_auc_roc"][-1] == max(history["validation_auc_roc"]):
                     best = network.get_weights()
         if best:

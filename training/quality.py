@@ -176,7 +176,7 @@ def alarm_delays(recording: DecodedTrace) -> list[float]:
     return delays
 
 
-def auc_roc(labels: NDArray[np.bool_], scores: NDArray[np.float64]) -> float:
+def auc_roc(labels: NDArray[np.bool_], scores: NDArray[np.floating]) -> float:
     from sklearn.metrics import roc_auc_score
 
     return float(roc_auc_score(labels, scores)) if 0 < labels.sum() < len(labels) else math.nan

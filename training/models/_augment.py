@@ -58,7 +58,6 @@ class Augmenter:
         self._limit = description.front_end.limit / self._unit
         self._windows, self._channels, self._bank, self._random = windows, channels, bank, random
         self._strangers = of_strangers(windows)
-        self._has_strangers = bool(self._strangers.any())
         self._background = np.flatnonzero(~windows.labels)
 
     def plain(self, indices: Indices) -> Floats:
@@ -69,7 +68,7 @@ class Augmenter:
         """Companded windows, and in which of their channels a seizure has been hidden."""
         random, count = self._random, len(indices)
         seizure, stranger = self._windows.labels[indices], self._strangers[indices]
-        if not self._has_strangers:
+        if not self._strangers.any():
             stranger = ~seizure & self._some(count, STAND_IN_SHARE)
         slowed = stranger & self._some(count, SLOWED_SHARE)
         speeds = np.where(slowed, random.choice(SLOW_SPEEDS, count), random.choice(SPEEDS, count))

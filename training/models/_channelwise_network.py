@@ -15,7 +15,8 @@ UNITS = 16
 
 
 def build(description: Description) -> KerasNetwork:
-    return _joined(each := _each_channel(description), _across_channels(each), description)
+    each_channel = _each_channel(description)
+    return _joined(each_channel, _across_channels(each_channel), description)
 
 
 def rebuild(stored: KerasNetwork, description: Description) -> KerasNetwork:
@@ -69,8 +70,8 @@ def _across_channels(each_channel: KerasNetwork) -> KerasNetwork:
     import keras
     from keras import layers, ops
 
-    def positive(deviation: float) -> dict[str, Any]:
-        initial = keras.initializers.RandomUniform(0, deviation)
+    def positive(largest: float) -> dict[str, Any]:
+        initial = keras.initializers.RandomUniform(0, largest)
         return {"kernel_initializer": initial, "kernel_constraint": keras.constraints.NonNeg()}
 
     features = keras.Input(each_channel.output_shape[1:])
@@ -120,7 +121,8 @@ def _as_products(each_channel: KerasNetwork) -> Any:
                     sums = ops.tensordot(matrix, stacked, 1) + layer.bias[:, None, None]
                     values = layer.activation(sums)
                 else:
-                    values = sum(taps(values, size := layer.pool_size[0], layer.strides[0])) / size
+                    size = layer.pool_size[0]
+                    values = sum(taps(values, size, layer.strides[0])) / size
             return ops.reshape(ops.transpose(values), (-1, window.shape[1], *values.shape[1::-1]))
 
     return Products()

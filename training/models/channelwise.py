@@ -17,6 +17,7 @@ from ictal.training.models._artefact_bank import ArtefactBank
 from ictal.training.models._augment import Augmenter
 from ictal.training.models._chances import chances, of_strangers
 from ictal.training.models._muon import muon
+from ictal.training.quality import auc_roc
 from ictal.training.windows.store import Floats, Indices, Windows
 
 HOP_ROWS = 64
@@ -105,8 +106,6 @@ class Channelwise(KerasModel):
 
     def _go_back(self, network: KerasNetwork, earlier: list[Floats], job: Job) -> None:
         """Towards the earlier weights, but less far if that would undo what was learnt."""
-        from sklearn.metrics import roc_auc_score
-
         pairs = list(zip(earlier, network.get_weights(), strict=True))
         windows = job.training.at_most(self.CALIBRATION_WINDOWS)
         inputs = shaped(network_inputs(job.description, windows.read()), network)
@@ -114,7 +113,7 @@ class Channelwise(KerasModel):
         def fit_at(share: float) -> float:
             network.set_weights([new + share * (old - new) for old, new in pairs])
             logits = as_logits(network(inputs).numpy())
-            return float(roc_auc_score(windows.labels, np.nan_to_num(logits)))
+            return auc_roc(windows.labels, np.nan_to_num(logits))
 
         least = fit_at(0) - MOST_UNLEARNT
         for share in (self.tuning_kept, self.tuning_kept / 2, 0):
